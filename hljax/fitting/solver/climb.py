@@ -16,6 +16,12 @@ from jax import Array
 
 from hljax.fitting.solver.newton import Directions, Noise, split
 
+# exp of a link coordinate beyond this is too near overflow for its derivatives.
+WALL = 690.0
+# A step that passes it is tried again at this share of the way there, but at no less than this share of its length.
+_SHORT_OF_WALL, _LEAST_RETREAT = 0.9, 0.03
+# An anchor starts near its best, and a step of 1 in it moves the distribution by its whole spread.
+_ANCHOR_STRIDE = 0.3
 # The trust radius: at first a factor of e^2 in a shape, and at most a third of the range of floats.
 _FIRST_RADIUS, _LARGEST_RADIUS = 2.0, 200.0
 # The radius and the leap grow by the first after a good step, and the radius shrinks by the second after a bad one.
@@ -24,6 +30,8 @@ _GROWTH, _SHRINKAGE = 2.5, 3.0
 _RELEASE_GAIN, _RELEASE_STEPS, _RELEASE_RADIUS = 0.1, 15, 0.01
 # Along a ridge Newton's step is longer than this, and at least this share of the one before.
 RIDGE_STEP, _REPEAT_SHARE = 0.04, 0.72
+# One that is many times the one before has merely been thrown off a crest, and is no ground for a leap.
+_SUDDEN_GROWTH = 3.0
 # A leap leaves this much to gain: on a ridge, so that the slope stays clear of rounding; on a cliff, so as not to pass
 # the peak. Where the objective is convex nothing says how far to go, and the leap may grow to this many steps.
 _LEFT_ON_RIDGE, _LEFT_ON_CLIFF, _BLIND_LEAP = 2e-7, 2.0, 100.0
@@ -51,6 +59,7 @@ class Outcome(IntEnum):
     LEVEL = 2  # nothing left to gain, but no peak: a ridge, or a direction that changes nothing
     RISING = 3  # still rising when it ran out of steps or met a wall
     FAILED = 4  # the objective could not be computed at the start
+    JOINED = 5  # cut short, because other climbs cover the rest of its way
 
 
 class Tolerance(NamedTuple):
@@ -103,14 +112,24 @@ class Region(NamedTuple):
 
     Attributes:
         explored: those that wait at their starts until the others have settled.
-        stride: the longest step in each, as a multiple of the trust radius.
+        anchored: those that follow the others, so as to keep the distribution on the data.
+        ordinary: the least and the greatest of the starts that are not far down a ridge.
     """
 
     low: Array
     high: Array
     fixed: Array
     explored: Array
-    stride: Array
+    anchored: Array
+    ordinary: tuple[Array, Array]
+
+    @property
+    def stride(self) -> Array:
+        """The longest step in each, as a multiple of the trust radius."""
+        return jnp.where(self.anchored, _ANCHOR_STRIDE, 1.0)
+
+    def is_ordinary(self, u: Array) -> Array:
+        return jnp.all(~self.explored | ((u >= self.ordinary[0]) & (u <= self.ordinary[1])))
 
     def edge(self, u: Array) -> Array:
         return jnp.where(u <= self.low, -1.0, jnp.where(u >= self.high, 1.0, 0.0))
@@ -231,10 +250,11 @@ def advance(climb: Climb, tried: Probe, region: Region) -> Climb:
         value=tried.value, u=climb.trial, links=tried.links, jacobian=tried.jacobian, directions=seen
     )
     reached = reached._replace(radius=jnp.clip(_GROWTH * climb.taken, climb.radius, _LARGEST_RADIUS))
+    has_returned = accepted & _returns(climb, region)
     climb = jax.tree.map(
         lambda new, old: old if new is old else jnp.where(accepted, new, old),
         reached,
-        climb._replace(radius=climb.taken / _SHRINKAGE),
+        climb._replace(radius=climb.taken * _retreat(climb, tried)),
     )
     value, u, directions = climb.value, climb.u, climb.directions
     move = _choose_move(climb, region, accepted, detour)
@@ -252,8 +272,22 @@ def advance(climb: Climb, tried: Probe, region: Region) -> Climb:
         first_value=jnp.where(climb.steps == 0, tried.value, climb.first_value),
         record=jnp.maximum(climb.record, value),
         height=value + jnp.where(outcome == Outcome.PEAK, move.gains.sum(), 0.0),
-        outcome=outcome,
+        outcome=jnp.where(has_returned & (outcome == Outcome.CLIMBING), Outcome.JOINED, outcome),
     )
+
+
+def _returns(climb: Climb, region: Region) -> Array:
+    """Whether the trial brings a far start back among the ordinary ones. A held value may itself be far."""
+    is_far = climb.scouting & (climb.pin != 0) & ~region.fixed.any() & ~region.is_ordinary(climb.u)
+    return is_far & region.is_ordinary(climb.trial)
+
+
+def _retreat(climb: Climb, tried: Probe) -> Array:
+    """The share of a failed step to try next. Where a link coordinate has passed the wall, it shows how far that is."""
+    before, after = jnp.abs(climb.links), jnp.abs(tried.links)
+    passed = (tried.value == -jnp.inf) & (before < WALL) & (after > WALL) & (after < jnp.inf)
+    share = jnp.where(passed, (WALL - before) / (after - before), 1.0).min()
+    return jnp.where(passed.any(), jnp.maximum(_SHORT_OF_WALL * share, _LEAST_RETREAT), 1 / _SHRINKAGE)
 
 
 def _accept(climb: Climb, tried: Probe, seen: Directions) -> tuple[Array, Array]:
@@ -277,9 +311,15 @@ def _choose_move(climb: Climb, region: Region, accepted: Array, detour: Array) -
     directions = climb.directions
     length = jnp.clip(directions.length, region.low - climb.u, region.high - climb.u)
     gains = directions.slope * length / 2
-    others_gain = jnp.where(region.explored, 0.0, gains).sum() > _RELEASE_GAIN
-    waiting = climb.waiting & others_gain & (climb.steps < _RELEASE_STEPS) & (climb.radius > _RELEASE_RADIUS)
-    paused = (waiting & region.explored) | (detour & (jnp.abs(climb.length) > RIDGE_STEP))
+
+    def should_wait(some: Array) -> Array:
+        others_gain = jnp.where(some, 0.0, gains).sum() > _RELEASE_GAIN
+        return others_gain & (climb.steps < _RELEASE_STEPS) & (climb.radius > _RELEASE_RADIUS)
+
+    # A coordinate on its limit waits too, or it would leave before it was known whether the limit holds a peak.
+    waiting, on_limit = climb.waiting & should_wait(region.explored), region.edge(climb.u) != 0
+    paused = (waiting & region.explored) | (on_limit & climb.scouting & should_wait(on_limit))
+    paused |= detour & (jnp.abs(climb.length) > RIDGE_STEP)
     length = jnp.where(paused, 0.0, length)
 
     repeated = (length * climb.length > _REPEAT_SHARE * climb.length**2) & (climb.length != 0)
@@ -290,7 +330,7 @@ def _choose_move(climb: Climb, region: Region, accepted: Array, detour: Array) -
     room = jnp.where(concave, jnp.log(jnp.maximum(2 * gains / left, jnp.e)), _BLIND_LEAP)
     on_cliff = repeated & concave & (gains > _LEFT_ON_CLIFF)
     leap = jnp.where(steady, jnp.minimum(_GROWTH * climb.leap, room), jnp.where(on_cliff, room, 1.0))
-    leap = jnp.where(accepted, leap, 1.0)
+    leap = jnp.where(accepted & ~detour & (jnp.abs(length) < _SUDDEN_GROWTH * jnp.abs(climb.length)), leap, 1.0)
 
     on_saddle = _is_convex(directions) & ~paused & (gains.sum() < _SADDLE_GAIN) & (jnp.abs(length) < _SADDLE_STEP)
     length = jnp.where(on_saddle, jnp.where(climb.u >= region.high, -_SADDLE_EXIT, _SADDLE_EXIT), length)

@@ -18,16 +18,14 @@ from hljax.fitting.solver.coordinates import Chart
 from hljax.fitting.solver.inspection import trades_off
 from hljax.fitting.solver.objective import Task, make_task, without_weightless
 from hljax.fitting.solver.scheduling import arrays, take, widen
-from hljax.fitting.solver.search import Course, Progress, search
+from hljax.fitting.solver.search import Course, search
 from hljax.fitting.solver.sketch import can_sketch, sketch
 from hljax.fitting.solver.starts import paths, plan
-from hljax.fitting.solver.summary import typical_times
-from hljax.fitting.solver.verdict import Ending, Solution, choose, judge, loglik_at
+from hljax.fitting.solver.summary import Pin, typical_times
+from hljax.fitting.solver.verdict import Ending, Solution, judge, loglik_at
 from hljax.models.rows import Rows
 from hljax.models.support import widest_support
 
-# An anchor starts near its best, and a step of 1 in it moves the distribution by its whole spread.
-_ANCHOR_STRIDE = 0.3
 # The distance between a summary's outer points, which is a position's unit, in standard deviations.
 _POSITION_UNIT = 1.34
 
@@ -61,7 +59,7 @@ def solve_many(
 ) -> Solution:
     """Fit the first `count` entries along the first axis of the samples and settings; by default all of them."""
     samples, settings = jax.tree.map(lambda array: arrays().moveaxis(array, 0, -1), (samples, settings))
-    return _Fits(problem, samples, settings, count, platform, rivals=False).best()
+    return _Fits(problem, samples, settings, count, platform, rivals=False).judged()
 
 
 def solve(problem: Problem, samples: Sequence[Rows], settings: Settings) -> Solution:
@@ -72,14 +70,9 @@ def solve(problem: Problem, samples: Sequence[Rows], settings: Settings) -> Solu
 def survey(problem: Problem, samples: Sequence[Rows], settings: Settings) -> Survey:
     samples, settings = jax.tree.map(lambda array: array[..., None], (samples, settings))
     fits = _Fits(problem, samples, settings, None, None, rivals=True)
-    finished = fits.progress.wanted[:, 0]
-    if len(finished) == 1:
-        return Survey(jax.tree.map(lambda column: column[0], fits.best()), None, finished)
-    endings = fits.judged(arrays().arange(len(finished)), finished)
-    best = jax.tree.map(lambda column: column[fits.winner[0]], endings)._replace(
-        spike=fits.spike[0] / fits.task.scale[0]
-    )
-    return Survey(best, endings, finished)
+    endings, finished = fits.judged(), fits.ends.finished[:, 0]
+    best = jax.tree.map(lambda column: column[fits.ends.winner[0]], endings)
+    return Survey(best, endings if len(finished) > 1 else None, finished)
 
 
 class _Fits:
@@ -115,10 +108,9 @@ class _Fits:
             supports = [widest_support(group.family) for group in problem.structure.groups]
             sketched = tuple(sketch(*pair) for pair in zip(supports, task.columns, strict=True))
         self.region = course.region
-        self.progress: Progress = search(
+        self.ends, self.evaluations = search(
             problem, self.samples, task, sketched, course, rivals=rivals, platform=self.platform
         )
-        self.winner, self.spike = choose(self.progress.climbs, self.progress.findings, self.progress.wanted)
 
     def _lanes(self, jobs: int) -> int:
         return scheduling.row_lanes(jobs, sum(len(rows.lower) for rows in self.samples), self.platform)
@@ -137,26 +129,20 @@ class _Fits:
             u=moved.reshape(shape), waiting=course.starts.waiting & False, pin=0 * course.starts.pin
         )
 
-    def best(self) -> Solution:
-        jobs = self.winner * self.fits + arrays().arange(self.fits)
-        return self.judged(jobs, take(self.progress.wanted.reshape(-1), jobs))
-
-    def judged(self, jobs: Any, finished: Any) -> Solution:
-        """The verdict on the climbs of some jobs, along a first axis."""
-        problem, xp, progress = self.problem, arrays(), self.progress
-        by_job = jax.tree.map(lambda a: a.reshape(*a.shape[:-2], -1), (progress.climbs, progress.findings))
-        (climb, findings), own = take(by_job, jobs), (self.task, self.region, self.spike, progress.evaluations)
+    def judged(self) -> Solution:
+        """The verdict on each climb that was kept, along a first axis. A batch keeps one climb for each fit."""
+        problem, task, region, xp = self.problem, self.task, self.region, arrays()
+        climb, findings, finished = jax.tree.map(lambda a: a.reshape(*a.shape[:-2], -1), self.ends[:3])
         climb = climb._replace(height=xp.where(finished, climb.height, -np.inf))
-        task, region, spike, evaluations = own  # a survey has one fit, and a batch one job for each
         is_flat = finished & (climb.outcome == Outcome.LEVEL) & climb.directions.flat.any(0)
         tasks = scheduling.Table(task)
         trade = scheduling.where_wanted(
             is_flat,
             lambda some: trades_off(problem, tasks.take(some), take(region, some)),
-            xp.full(len(jobs), np.nan),
+            xp.full(len(finished), np.nan),
             self._lanes(self.fits),
         )
-        ending = Ending(climb, findings, trade, spike, evaluations)
+        ending = Ending(climb, findings, trade, self.ends.spike, self.evaluations)
         solution = judge(
             problem.objective, ending, region, task.settings._replace(penalty=None), task.scale, task.cause
         )
@@ -164,7 +150,7 @@ class _Fits:
             solution = solution._replace(
                 loglik=loglik_at(problem.structure, solution.values, self.samples) + 0 * solution.objective
             )
-        return jax.tree.map(lambda array: xp.moveaxis(array, -1, 0), widen(solution, len(jobs)))
+        return jax.tree.map(lambda array: xp.moveaxis(array, -1, 0), widen(solution, len(finished)))
 
 
 @lanewise(0)
@@ -185,7 +171,9 @@ def _lay_course(problem: Problem, samples: Sequence[Rows], task: Task) -> Course
         keep = slice(0 if problem.local else None)
         starts, wanted = jnp.concatenate([first[None], starts[keep]]), jnp.append(True, wanted[keep])
         waiting, pins = np.append(False, waiting[keep]), np.append(0, pins[keep])
-    region = Region(low, high, chart.held, jnp.asarray(route.explored), jnp.where(route.anchored, _ANCHOR_STRIDE, 1.0))
+    ordinary = jnp.asarray(route.starts[route.pins == Pin.QUARTILES])
+    roles = jnp.asarray(route.explored), jnp.asarray(route.anchored)
+    region = Region(low, high, chart.held, *roles, (ordinary.min(0), ordinary.max(0)))
     return Course(
         Start.at(jnp.where(chart.held, 0.0, starts).T, waiting, True, pins), wanted & (task.cause == 0), region
     )

@@ -86,8 +86,9 @@ def split(gradient: Array, hessian: Array, fixed: Array, late: Array, edge: Arra
     if size > _WRITTEN_OUT:
         state = jax.lax.fori_loop(0, size, lambda _, state: _eliminate(*state, *given), state)
     else:
-        for _ in range(size):
+        for _ in range(size - 1):
             state = _eliminate(*state, *given)
+        state = state[0], _eliminate(*state, *given)[1]  # the last has none left to act on
     table, pivots = state
     free = pivots > 0
     slope, curvature = jnp.where(free, table[-1], 0.0), _diagonal(table)

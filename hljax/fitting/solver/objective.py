@@ -15,7 +15,7 @@ from hljax.execution.jets import as_given, expand
 from hljax.execution.lanes import lanewise
 from hljax.execution.tracing import is_tracing
 from hljax.fitting.problem.problem import Problem, Settings
-from hljax.fitting.solver.climb import Probe
+from hljax.fitting.solver.climb import WALL, Probe
 from hljax.fitting.solver.coordinates import Chart, Expansion, dense
 from hljax.fitting.solver.starts import plan
 from hljax.fitting.solver.summary import Cause, Summary, summarise
@@ -28,8 +28,6 @@ from hljax.models.terms import as_exact
 BLOCK = 2048
 # From this many rows it pays to compile a second, cheaper loop for the exact rows that lead a censored sample.
 MANY_ROWS = 2**16
-# exp of a link coordinate beyond this is too near overflow for its derivatives.
-WALL = 690.0
 _PRECISION = 2.0**-53
 # A point is beyond a wall if rounding could move its log-likelihood by this much, or by this share of a very low one.
 _MOST_ERROR, _RELATIVE_ERROR = 1e-6, 1e-11
@@ -254,18 +252,16 @@ def _penalty_sums(problem: Problem, links: Array, aim: Any) -> Sums:
     return Sums(value, gradient, hessian, jnp.zeros(()))
 
 
-@lanewise(0)
-def _combine(
-    problem: Problem, chart: Expansion, parts: Sequence[Sums], scale: Array, most_error: Array, held: Array
-) -> Probe:
-    value, gradient, hessian, error = (scale * sum(terms[1:], terms[0]) for terms in zip(*parts, strict=True))
+@lanewise()
+def _combine(chart: Expansion, sums: Sums, scale: Array, most_error: Array, held: Array, within: Array) -> Probe:
+    value, gradient, hessian, error = (scale * term for term in sums)
     # A held parameter may sit where its own derivatives are infinite.
     gradient, hessian = jnp.where(held, 0.0, gradient), jnp.where(held[:, None] | held, 0.0, hessian)
     # The link coordinates can be far stiffer than the search coordinates, whose curvature is then a small difference.
     stiffness = jnp.sqrt(jnp.abs(jnp.where(np.eye(len(held), dtype=bool), hessian, 0.0).sum(0)))
     curvature_error = _CURVATURE_ROUNDING * (stiffness @ jnp.abs(chart.jacobian)) ** 2
     gradient, hessian = chart.pull_back(gradient, hessian)
-    usable = jnp.isfinite(value + (hessian + gradient).sum()) & ~jnp.any(beyond(problem, chart.links, WALL) & ~held)
+    usable = jnp.isfinite(value + (hessian + gradient).sum()) & within
     usable &= error <= most_error + _RELATIVE_ERROR * jnp.abs(value)
     return Probe(
         jnp.where(usable, value, -jnp.inf),
@@ -289,14 +285,23 @@ def sample_sums(
     return total([_group_sums(problem.objective, g, links, *sample) for g, sample in groups])
 
 
-def probe(problem: Problem, task: Task, u: Array, pin: Array, sums_at: Callable[[Array], Sums]) -> Probe:
-    """The scaled objective and its derivatives in the search coordinates, given the samples' sums at any links."""
-    chart = chart_at(problem, task, u, pin)
-    parts = [sums_at(chart.links)]
+def probe(problem: Problem, task: Task, u: Array, pin: Array, sums_at: Callable[[Array, Array], Sums]) -> Probe:
+    """The scaled objective and its derivatives in the search coordinates.
+
+    Args:
+        sums_at: the samples' sums at any links. It is told in which lanes they are within the wall, and so of use.
+    """
+    chart, held = chart_at(problem, task, u, pin), task.settings.low == task.settings.high
+    within = _is_within(problem.objective, chart.links, held)
+    parts = [sums_at(chart.links, within)]
     if problem.penalty is not None:
         parts.append(_penalty_sums(problem, chart.links, task.settings.penalty))
-    held = task.settings.low == task.settings.high
-    return _combine(problem.objective, chart, parts, task.scale, task.most_error, held)
+    return _combine(chart, total(parts), task.scale, task.most_error, held, within)
+
+
+@lanewise(0)
+def _is_within(problem: Problem, links: Array, held: Array) -> Array:
+    return ~jnp.any(beyond(problem, links, WALL) & ~held)
 
 
 def beyond(problem: Problem, links: Array, limit: float) -> Array:

@@ -16,19 +16,22 @@ from jax import Array
 
 from hljax.execution.lanes import lanewise
 from hljax.fitting.problem.problem import Problem
-from hljax.fitting.solver import scheduling
+from hljax.fitting.solver import climbing, scheduling
 from hljax.fitting.solver.climb import Climb, Outcome, Region, Start, advance
 from hljax.fitting.solver.components import is_mixture
 from hljax.fitting.solver.inspection import Findings, inspect
+from hljax.fitting.solver.joining import join
 from hljax.fitting.solver.objective import Columns, Sums, Task, probe, row_sums, sample_sums, total
 from hljax.fitting.solver.scheduling import Table, arrays, take, widen
+from hljax.fitting.solver.verdict import choose
 from hljax.models.rows import Rows
 
 # Rough climbs that end this near in height have found the same peak, or ridges to the same bound.
 _SAME_PEAK, _SAME_BOUND = 5e-5, 3e-4
-# A peak or a level is finished if it is within the first of the best, and a climb that is still rising within the
-# second. Both allow for the error of a sketch, which grows by the third for each failure.
-_CLOSE, _WORTH_RESUMING, _SKETCH_ERROR_PER_FAILURE = 0.25, 3.0, 2e-6
+# A peak, a level and a climb that is still rising are finished if they are within these of the best.
+_CLOSE_PEAK, _CLOSE_LEVEL, _WORTH_RESUMING = 0.05, 0.25, 3.0
+# Each also allows for the error of a sketch, which grows with the sample.
+_SKETCH_ERROR_PER_FAILURE = 2e-6
 # So many are finished of those that are still rising, of the spikes, and of the peaks with a thin component.
 _FEWEST_RISING, _STARTS_PER_RISING, _MOST_SPIKES, _MOST_THIN = 2, 8, 1, 3
 # A sketch that misses the height of a finalist by more than this is not trusted.
@@ -55,11 +58,26 @@ class Course(NamedTuple):
     region: Region
 
 
-class Progress(NamedTuple):
+class Ends(NamedTuple):
+    """What the search of one fit found. All but `spike` have an entry for each start, or else for the best alone.
+
+    Attributes:
+        finished: which of the climbs were taken to full precision.
+        winner, spike: as `verdict.choose` gives them.
+    """
+
+    climbs: Climb
+    findings: Findings
+    finished: Array
+    winner: Array
+    spike: Array
+
+
+class _Progress(NamedTuple):
     """The search of one fit. All but `stage` and `evaluations` have an entry for each start.
 
     Attributes:
-        wanted: the climbs of the next stage; when all is done, those that were finished.
+        wanted: the climbs of the next stage.
         expected: the value at each start, according to the climb that it continues.
     """
 
@@ -67,8 +85,6 @@ class Progress(NamedTuple):
     starts: Start
     wanted: Array
     expected: Array
-    climbs: Climb
-    findings: Findings
     evaluations: Array
 
 
@@ -81,8 +97,11 @@ def search(
     *,
     rivals: bool,
     platform: str,
-) -> Progress:
-    """Search each lane's fit. With `rivals`, every distinct peak and ridge is finished, and not only the best."""
+) -> tuple[Ends, Array]:
+    """Search each lane's fit, and count its evaluations.
+
+    With `rivals`, every distinct peak and ridge is finished and kept, and not only the best.
+    """
     count, fits = course.wanted.shape
     xp, jobs = arrays(), count * fits
 
@@ -90,19 +109,20 @@ def search(
         return jax.tree.map(lambda a: a.reshape(*a.shape[:-2], jobs), tree)
 
     def by_fit(tree: Any) -> Any:
-        return jax.tree.map(lambda a: a.reshape(*a.shape[:-1], count, fits), tree)
+        return jax.tree.map(lambda a: a.reshape(*a.shape[:-1], -1, fits), tree)
 
     rows = sum(len(columns.weight) for columns in task.columns)
     # After a sketch, a fit seldom has more than one or two finalists.
     row_lanes = scheduling.row_lanes(fits if sketched else jobs, rows, platform)
-    light = task._replace(columns=(), exact_blocks=()), course.region, sketched
+    light = task._replace(columns=(), exact_blocks=()), course.region
     columns, inspected = Table((task.columns, task.exact_blocks)), Table((samples, task.summaries))
 
-    def on_sketch(links: Any, sketches: Sequence[list[Columns]], owners: Any, busy: Any) -> Sums:
+    def on_sketch(links: Any, owners: Any, busy: Any) -> Sums:
+        sketches = take(sketched or (), owners)
         parts = [row_sums(problem.objective, g, links, part, False) for g, own in enumerate(sketches) for part in own]
         return widen(total(parts), len(owners))
 
-    def on_sample(links: Any, sketches: Any, owners: Any, busy: Any) -> Sums:
+    def on_sample(links: Any, owners: Any, busy: Any) -> Sums:
         def compute(some: Any) -> Sums:
             return sample_sums(problem, take(links, some), *columns.take(owners[some]))
 
@@ -110,49 +130,65 @@ def search(
         blank = Sums(*(xp.zeros((*shape, len(owners))) for shape in ((), (size,), (size, size), ())))
         return scheduling.where_wanted(busy, compute, blank, row_lanes)
 
-    def run_stage(progress: Progress) -> Progress:
-        is_sketching = (progress.stage == Stage.SCOUT_SKETCH).any()
+    def run_stage(state: tuple[_Progress, Ends]) -> tuple[_Progress, Ends]:
+        progress, earlier = state
+        is_sketching, is_going = (progress.stage == Stage.SCOUT_SKETCH).any(), progress.stage < Stage.DONE
         sums = partial(scheduling.either, is_sketching, on_sketch, on_sample) if sketched else on_sample
 
-        def step(owners: Any, known: Any, busy: Any, climbs: Climb) -> Climb:
-            own, region, sketches = known
-            tried = probe(problem, own, climbs.trial, climbs.pin, lambda links: sums(links, sketches, owners, busy))
-            return _advance(climbs, tried, region)
+        def step(owners: Any, busy: Any, climbs: Climb, before: Climb | None) -> Climb:
+            own, region = take(light, owners)
+            tried = probe(problem, own, climbs.trial, climbs.pin, lambda at, within: sums(at, owners, busy & within))
+            climbs = _advance(climbs, tried, region)
+            return join(climbs, before, region) if before is not None and sketched else climbs
 
-        ran = progress.wanted & (progress.stage < Stage.DONE)
-        starts, earlier, findings = by_job((progress.starts, progress.climbs, progress.findings))
-        climbs = scheduling.run_climbs(step, light, starts, ran, earlier, platform)
-        findings = examine(climbs, by_job(ran) & ~is_sketching, findings)
-        progress = progress._replace(climbs=by_fit(climbs), findings=by_fit(findings))
-        return widen(_next_stage(rivals, progress, course, failures), fits)
+        ran = progress.wanted & is_going
+        climbs = climbing.run_climbs(step, by_job(progress.starts), ran, platform)
+        findings = examine(climbs, by_job(ran) & ~is_sketching)
+        climbs, findings = by_fit((climbs, findings))
+        progress = _next_stage(rivals, progress._replace(wanted=ran), climbs, findings, course, failures)
+        return widen(progress, fits), scheduling.choose(is_going, ends_of(climbs, findings, ran), earlier)
 
-    def examine(climbs: Climb, ran: Any, earlier: Findings) -> Findings:
+    def examine(climbs: Climb, ran: Any) -> Findings:
         def compute(numbers: Any) -> Findings:
-            return inspect(problem.objective, *inspected.take(numbers % fits), take(climbs.links, numbers))
+            own_samples, summaries = inspected.take(numbers % fits)
+            return inspect(problem.objective, own_samples, summaries, take(climbs.links, numbers))
 
         has_mixture = any(is_mixture(group.family) for group in problem.structure.groups)
         doubtful = ran & (climbs.outcome != Outcome.FAILED if has_mixture else climbs.outcome == Outcome.RISING)
-        cleared = Findings(earlier.spiked & ~ran, xp.where(ran, np.inf, earlier.fewest), earlier.thin & ~ran)
-        return scheduling.where_wanted(doubtful, compute, cleared, row_lanes)
+        return scheduling.where_wanted(doubtful, compute, _no_findings(jobs), row_lanes)
+
+    def ends_of(climbs: Climb, findings: Findings, ran: Any) -> Ends:
+        winner, spike = widen(choose(climbs, findings, ran), fits)
+        if not rivals:
+            climbs, findings, ran = by_fit(take(by_job((climbs, findings, ran)), winner * fits + xp.arange(fits)))
+        return Ends(climbs, findings, ran, winner if rivals else 0 * winner, spike)
 
     failures = sum(summary.failures for summary in task.summaries) * task.scale
     first = Stage.SCOUT_SKETCH if sketched else Stage.SCOUT if count > 1 else Stage.FINISH
-    nothing = xp.zeros((count, fits))
-    progress = Progress(
+    progress = _Progress(
         xp.where(course.wanted.any(0), int(first), int(Stage.DONE)),
         course.starts._replace(scouting=course.starts.scouting & (first != Stage.FINISH)),
         course.wanted,
-        nothing,
-        by_fit(scheduling.unbegun(by_job(course.starts))),
-        Findings(nothing > 0, nothing + np.inf, nothing > 0),
-        nothing[0],
+        xp.zeros((count, fits)),
+        xp.zeros(fits),
     )
-    return scheduling.repeat_while(lambda now: (now.stage < Stage.DONE).any(), run_stage, progress)
+    kept = jobs if rivals else fits
+    climbs, findings = by_fit((climbing.unbegun(take(by_job(course.starts), xp.arange(kept))), _no_findings(kept)))
+    state = progress, Ends(climbs, findings, by_fit(xp.zeros(kept, bool)), xp.zeros(fits, int), xp.full(fits, np.nan))
+    progress, ends = scheduling.repeat_while(lambda now: (now[0].stage < Stage.DONE).any(), run_stage, state)
+    return ends, progress.evaluations
+
+
+def _no_findings(jobs: int) -> Findings:
+    xp = arrays()
+    return Findings(xp.zeros(jobs, bool), xp.full(jobs, np.inf), xp.zeros(jobs, bool))
 
 
 @lanewise(0)
-def _next_stage(rivals: bool, progress: Progress, course: Course, failures: Array) -> Progress:
-    stage, _, ran, expected, climbs, findings, evaluations = progress
+def _next_stage(
+    rivals: bool, progress: _Progress, climbs: Climb, findings: Findings, course: Course, failures: Array
+) -> _Progress:
+    stage, _, ran, expected, evaluations = progress
     allowance = _SKETCH_ERROR_PER_FAILURE * failures
     has_scouted = (stage == Stage.SCOUT_SKETCH) | (stage == Stage.SCOUT)
     agrees = jnp.abs(climbs.first_value - expected) < _DISAGREEMENT + allowance
@@ -168,13 +204,13 @@ def _next_stage(rivals: bool, progress: Progress, course: Course, failures: Arra
     resumed = Start(
         jnp.where(on_peak, climbs.trial, climbs.u), climbs.length, climbs.leap, climbs.softest, no, rough, climbs.pin
     )
-    finalists = _finalists(climbs, findings, ran, jnp.inf if rivals else _CLOSE + allowance, allowance)
-    return progress._replace(
+    finalists = _finalists(climbs, findings, ran, rivals, allowance)
+    return _Progress(
         stage=jnp.where(has_scouted | restarts, stage + 1, int(Stage.DONE)),
         starts=jax.tree.map(lambda first, later: jnp.where(restarts, first, later), course.starts, resumed),
-        wanted=jnp.where(restarts, course.wanted, jnp.where(has_scouted, finalists, ran)),
+        wanted=jnp.where(restarts, course.wanted, finalists),
         expected=climbs.height,
-        evaluations=evaluations + jnp.where(ran & (stage < Stage.DONE), climbs.steps, 0.0).sum(),
+        evaluations=evaluations + jnp.where(ran, climbs.steps, 0.0).sum(),
     )
 
 
@@ -182,11 +218,13 @@ def _is_remote(height: Array, among: Array, allowance: Array) -> Array:
     return height < jnp.where(among, height, -jnp.inf).max() - _WORTH_RESUMING - allowance
 
 
-def _finalists(climbs: Climb, findings: Findings, ran: Array, margin: Array | float, allowance: Array) -> Array:
+def _finalists(climbs: Climb, findings: Findings, ran: Array, rivals: bool, allowance: Array) -> Array:
     height, outcome, index = climbs.height, climbs.outcome, np.arange(len(ran))
     earlier = index < index[:, None]
-    rising = ran & (outcome == Outcome.RISING)
     settled = ran & ((outcome == Outcome.PEAK) | (outcome == Outcome.LEVEL))
+    rising, joined = ran & (outcome == Outcome.RISING), ran & (outcome == Outcome.JOINED)
+    # A far start that came back has to go on if the ordinary ones did not get as high.
+    rising |= joined & (height > jnp.where(settled | rising, height, -jnp.inf).max())
     # Of equal heights the earlier stands, being nearer the simplest family.
     same = jnp.abs(height - height[:, None]) < jnp.where(outcome == Outcome.PEAK, _SAME_PEAK, _SAME_BOUND)
     distinct = settled & ~jnp.any(same & earlier & settled & (outcome == outcome[:, None]), 1)
@@ -197,6 +235,7 @@ def _finalists(climbs: Climb, findings: Findings, ran: Array, margin: Array | fl
         return among & (jnp.where(above & among, 1.0, 0.0).sum(1) < count)
 
     doubtful = findings.thin | findings.spiked
+    margin = jnp.inf if rivals else jnp.where(outcome == Outcome.PEAK, _CLOSE_PEAK, _CLOSE_LEVEL) + allowance
     chosen = (height > best - margin) & ((distinct & ~doubtful) | highest(distinct & doubtful, _MOST_THIN))
     unsettled = highest(rising & ~doubtful, max(_FEWEST_RISING, len(ran) // _STARTS_PER_RISING)) | highest(
         rising & doubtful, _MOST_SPIKES
