@@ -14,12 +14,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from hljax.fitting.solver import wall
 from hljax.fitting.solver.newton import Directions, Noise, split
 
-# exp of a link coordinate beyond this is too near overflow for its derivatives.
-WALL = 690.0
-# A step that passes it is tried again at this share of the way there, but at no less than this share of its length.
-_SHORT_OF_WALL, _LEAST_RETREAT = 0.9, 0.03
+# How far short of the wall a step aims, in a link coordinate.
+_ROUGH_MARGIN, _FINE_MARGIN = 5.0, 0.05
 # An anchor starts near its best, and a step of 1 in it moves the distribution by its whole spread.
 _ANCHOR_STRIDE = 0.3
 # The trust radius: at first a factor of e^2 in a shape, and at most a third of the range of floats.
@@ -113,6 +112,7 @@ class Region(NamedTuple):
     Attributes:
         explored: those that wait at their starts until the others have settled.
         anchored: those that follow the others, so as to keep the distribution on the data.
+        can_overflow: those whose link coordinate is exponentiated.
         ordinary: the least and the greatest of the starts that are not far down a ridge.
     """
 
@@ -121,12 +121,16 @@ class Region(NamedTuple):
     fixed: Array
     explored: Array
     anchored: Array
+    can_overflow: Array
     ordinary: tuple[Array, Array]
 
     @property
     def stride(self) -> Array:
         """The longest step in each, as a multiple of the trust radius."""
         return jnp.where(self.anchored, _ANCHOR_STRIDE, 1.0)
+
+    def exponents(self, links: Array) -> Array:
+        return jnp.where(self.can_overflow & ~self.fixed, links, 0.0)
 
     def is_ordinary(self, u: Array) -> Array:
         return jnp.all(~self.explored | ((u >= self.ordinary[0]) & (u <= self.ordinary[1])))
@@ -203,6 +207,7 @@ class _Move(NamedTuple):
     Attributes:
         length, gains: Newton's step along each direction, within the limits, and what it promises.
         steady: the directions in which that step has kept its length, as along a ridge.
+        sliding: whether the wall has bent the step.
     """
 
     length: Array
@@ -211,6 +216,7 @@ class _Move(NamedTuple):
     leap: Array
     step: Array
     waiting: Array
+    sliding: Array
 
 
 def begin(start: Start) -> Climb:
@@ -251,11 +257,9 @@ def advance(climb: Climb, tried: Probe, region: Region) -> Climb:
     )
     reached = reached._replace(radius=jnp.clip(_GROWTH * climb.taken, climb.radius, _LARGEST_RADIUS))
     has_returned = accepted & _returns(climb, region)
-    climb = jax.tree.map(
-        lambda new, old: old if new is old else jnp.where(accepted, new, old),
-        reached,
-        climb._replace(radius=climb.taken * _retreat(climb, tried)),
-    )
+    retreat = wall.retreat(*(jnp.abs(region.exponents(at.links)) for at in (climb, tried)), 1 / _SHRINKAGE)
+    refused = climb._replace(radius=jnp.minimum(climb.taken, climb.radius) * retreat)
+    climb = jax.tree.map(lambda new, old: old if new is old else jnp.where(accepted, new, old), reached, refused)
     value, u, directions = climb.value, climb.u, climb.directions
     move = _choose_move(climb, region, accepted, detour)
     softest = jnp.where(directions.free, directions.curvature, jnp.finfo(float).max).min()
@@ -267,7 +271,7 @@ def advance(climb: Climb, tried: Probe, region: Region) -> Climb:
         taken=(jnp.abs(move.step) / region.stride).max(),
         softest=softest,
         waiting=move.waiting,
-        walled=(tried.value == -jnp.inf) | (climb.walled & jnp.any(jnp.abs(move.step) < jnp.abs(move.length))),
+        walled=(tried.value == -jnp.inf) | move.sliding | (climb.walled & jnp.any(jnp.abs(move.step) < jnp.abs(move.length))),
         steps=climb.steps + 1,
         first_value=jnp.where(climb.steps == 0, tried.value, climb.first_value),
         record=jnp.maximum(climb.record, value),
@@ -280,14 +284,6 @@ def _returns(climb: Climb, region: Region) -> Array:
     """Whether the trial brings a far start back among the ordinary ones. A held value may itself be far."""
     is_far = climb.scouting & (climb.pin != 0) & ~region.fixed.any() & ~region.is_ordinary(climb.u)
     return is_far & region.is_ordinary(climb.trial)
-
-
-def _retreat(climb: Climb, tried: Probe) -> Array:
-    """The share of a failed step to try next. Where a link coordinate has passed the wall, it shows how far that is."""
-    before, after = jnp.abs(climb.links), jnp.abs(tried.links)
-    passed = (tried.value == -jnp.inf) & (before < WALL) & (after > WALL) & (after < jnp.inf)
-    share = jnp.where(passed, (WALL - before) / (after - before), 1.0).min()
-    return jnp.where(passed.any(), jnp.maximum(_SHORT_OF_WALL * share, _LEAST_RETREAT), 1 / _SHRINKAGE)
 
 
 def _accept(climb: Climb, tried: Probe, seen: Directions) -> tuple[Array, Array]:
@@ -335,7 +331,10 @@ def _choose_move(climb: Climb, region: Region, accepted: Array, detour: Array) -
     on_saddle = _is_convex(directions) & ~paused & (gains.sum() < _SADDLE_GAIN) & (jnp.abs(length) < _SADDLE_STEP)
     length = jnp.where(on_saddle, jnp.where(climb.u >= region.high, -_SADDLE_EXIT, _SADDLE_EXIT), length)
     reach = climb.radius * region.stride
-    return _Move(length, gains, steady, leap, jnp.clip(length * leap, -reach, reach), waiting)
+    step = jnp.clip(length * leap, -reach, reach)
+    margin = jnp.where(climb.scouting, _ROUGH_MARGIN, _FINE_MARGIN)
+    step, sliding = wall.slide(step, directions, region.exponents(climb.links), climb.jacobian, margin)
+    return _Move(length, gains, steady, leap, step, waiting, sliding)
 
 
 def _is_convex(directions: Directions) -> Array:
@@ -348,7 +347,8 @@ def _outcome(climb: Climb, tried: Probe, move: _Move, softest: Array, accepted: 
     tolerance = jax.tree.map(lambda a, b: jnp.where(climb.scouting, a, b), rough, FINISHING)
     settled = ~move.waiting & ~detour & ~jnp.any(_is_convex(directions))
     stuck = (climb.radius < tolerance.radius) | (climb.steps >= tolerance.steps)
-    stuck |= (tried.value == -jnp.inf) & ((directions.slope * move.step).sum() < tolerance.wall_gain)
+    is_blocked = (tried.value == -jnp.inf) | (move.sliding & ~move.waiting & ~detour)
+    stuck |= is_blocked & (directions.slope @ move.step < tolerance.wall_gain)
 
     firm = (softest > _PLAIN_CURVATURE) | (jnp.abs(softest - climb.softest) < _CURVATURE_CHANGE * softest)
     close = (longest < tolerance.peak_step) & (gain < tolerance.peak_gain)

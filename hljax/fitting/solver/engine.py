@@ -16,7 +16,7 @@ from hljax.fitting.solver.climb import Outcome, Region, Start
 from hljax.fitting.solver.components import clusters, weight_starts
 from hljax.fitting.solver.coordinates import Chart
 from hljax.fitting.solver.inspection import trades_off
-from hljax.fitting.solver.objective import Task, make_task, without_weightless
+from hljax.fitting.solver.objective import Task, can_overflow, make_task, without_weightless
 from hljax.fitting.solver.scheduling import arrays, take, widen
 from hljax.fitting.solver.search import Course, search
 from hljax.fitting.solver.sketch import can_sketch, sketch
@@ -172,8 +172,8 @@ def _lay_course(problem: Problem, samples: Sequence[Rows], task: Task) -> Course
         starts, wanted = jnp.concatenate([first[None], starts[keep]]), jnp.append(True, wanted[keep])
         waiting, pins = np.append(False, waiting[keep]), np.append(0, pins[keep])
     ordinary = jnp.asarray(route.starts[route.pins == Pin.QUARTILES])
-    roles = jnp.asarray(route.explored), jnp.asarray(route.anchored)
-    region = Region(low, high, chart.held, *roles, (ordinary.min(0), ordinary.max(0)))
+    explored, anchored, curved = map(jnp.asarray, (route.explored, route.anchored, can_overflow(problem)))
+    region = Region(low, high, chart.held, explored, anchored, curved, (ordinary.min(0), ordinary.max(0)))
     return Course(
         Start.at(jnp.where(chart.held, 0.0, starts).T, waiting, True, pins), wanted & (task.cause == 0), region
     )

@@ -15,10 +15,11 @@ from hljax.execution.jets import as_given, expand
 from hljax.execution.lanes import lanewise
 from hljax.execution.tracing import is_tracing
 from hljax.fitting.problem.problem import Problem, Settings
-from hljax.fitting.solver.climb import WALL, Probe
+from hljax.fitting.solver.climb import Probe
 from hljax.fitting.solver.coordinates import Chart, Expansion, dense
 from hljax.fitting.solver.starts import plan
 from hljax.fitting.solver.summary import Cause, Summary, summarise
+from hljax.fitting.solver.wall import WALL
 from hljax.models.model import Group
 from hljax.models.rows import Rows
 from hljax.models.support import widest_support
@@ -304,7 +305,10 @@ def _is_within(problem: Problem, links: Array, held: Array) -> Array:
     return ~jnp.any(beyond(problem, links, WALL) & ~held)
 
 
+def can_overflow(problem: Problem) -> np.ndarray:
+    """Which free parameters have a link coordinate that is exponentiated."""
+    return np.array([p.link.form != "identity" for p in problem.structure.parameters]) & ~problem.is_fixed
+
+
 def beyond(problem: Problem, links: Array, limit: float) -> Array:
-    """Which free parameters have a link coordinate that is exponentiated and larger than `limit`."""
-    curved = np.array([p.link.form != "identity" for p in problem.structure.parameters])
-    return curved & ~problem.is_fixed & (jnp.abs(links) > limit)
+    return can_overflow(problem) & (jnp.abs(links) > limit)

@@ -10,10 +10,11 @@ from jax import Array
 
 from hljax.execution.lanes import lanewise
 from hljax.fitting.problem.problem import Problem, Settings
-from hljax.fitting.solver.climb import RIDGE_STEP, WALL, Climb, Outcome, Region
+from hljax.fitting.solver.climb import RIDGE_STEP, Climb, Outcome, Region
 from hljax.fitting.solver.inspection import Findings
 from hljax.fitting.solver.objective import beyond, natural
 from hljax.fitting.solver.starts import plan
+from hljax.fitting.solver.wall import WALL
 from hljax.models.likelihood import model_loglik
 from hljax.models.model import Structure
 from hljax.models.rows import Rows

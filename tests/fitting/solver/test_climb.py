@@ -21,7 +21,7 @@ def climb(surface, start, low=(-np.inf, -np.inf), wall=np.inf, explored=(False, 
         return Probe(value, slope, bend, jnp.zeros(()), jnp.zeros(2), u, jnp.eye(2))
 
     neither, ordinary = np.zeros(2, bool), (np.full(2, -2.0), np.full(2, 2.0))
-    region = Region(np.array(low), np.full(2, np.inf), neither, np.array(explored), neither, ordinary)
+    region = Region(np.array(low), np.full(2, np.inf), neither, np.array(explored), neither, ~neither, ordinary)
     states = [program(lambda u: begin(Start.at(u, any(explored), scouting)))(np.array(start, float))]
     while int(states[-1].outcome) == Outcome.CLIMBING:
         states.append(jax.device_get(step(states[-1], probe(states[-1].trial), region)))
