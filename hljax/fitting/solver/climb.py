@@ -331,6 +331,9 @@ def _choose_move(climb: Climb, region: Region, accepted: Array, detour: Array) -
     on_saddle = _is_convex(directions) & ~paused & (gains.sum() < _SADDLE_GAIN) & (jnp.abs(length) < _SADDLE_STEP)
     length = jnp.where(on_saddle, jnp.where(climb.u >= region.high, -_SADDLE_EXIT, _SADDLE_EXIT), length)
     reach = climb.radius * region.stride
+    # Newton's step says nothing where the objective is convex, and on the way back it could pass a peak unseen.
+    is_blind = climb.scouting & region.explored & ~concave & (length * climb.u < 0)
+    reach = jnp.where(is_blind, jnp.minimum(reach, jnp.maximum(jnp.abs(climb.u) / 2, 1.0)), reach)
     step = jnp.clip(length * leap, -reach, reach)
     margin = jnp.where(climb.scouting, _ROUGH_MARGIN, _FINE_MARGIN)
     step, sliding = wall.slide(step, directions, region.exponents(climb.links), climb.jacobian, margin)
