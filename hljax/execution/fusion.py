@@ -66,15 +66,16 @@ def _reads(graph: Graph) -> dict[Node, float]:
     return reads
 
 
-def out_of_place(function: Callable[..., Array], *arrays: Array) -> Array:
+def out_of_place(function: Callable[..., Array], *arrays: Array, extra_axes: int = 1) -> Array:
     """An elementwise function of arrays of one shape, whose result XLA will not write over an argument.
 
     XLA's older emitters run a loop that does so without vectors, three times slower. A change of shape prevents it.
+    Two such changes would cancel, so an argument that was itself made so must have had other `extra_axes`.
     """
     shape = arrays[0].shape
     if math.prod(shape) == 1:
         return function(*arrays)
-    return lax.reshape(function(*(lax.reshape(x, (1, *shape)) for x in arrays)), shape)
+    return lax.reshape(function(*(lax.reshape(x, (1,) * extra_axes + shape) for x in arrays)), shape)
 
 
 def stored(x: Array) -> Array:

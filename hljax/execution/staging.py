@@ -55,17 +55,19 @@ def stage(graph: Graph, arrays: Sequence[Any]) -> list[Array]:
 def _evaluate(
     graph: Graph, known: dict[Node, Any], operate: Callable[..., Sequence[Any]], lift: Callable[[Any], Any]
 ) -> list[Array]:
-    kept = worth_storing(graph)
+    kept, extra_axes = worth_storing(graph), dict[Node, int]()
 
     def read(node: Node) -> Any:
         return known[node] if node in known else lift(node.value)
 
     for step in graph.operations:
         values = [read(node) for node in step.inputs]
-        if step.name in ELEMENTWISE:
-            known[step.outputs[0]] = _elementwise(step, values, step.outputs[0] in kept)
+        if step.name in NEVER_REPEATED and (own := step.outputs[0]) in kept:
+            extra_axes[own] = min({2, 3, 4} - {extra_axes.get(node) for node in step.inputs})
+            known[own] = out_of_place(_elementwise(step), *_spread(values), extra_axes=extra_axes[own])
             continue
-        for node, result in zip(step.outputs, operate(step, values), strict=True):
+        results = [_elementwise(step)(*_spread(values))] if step.name in ELEMENTWISE else operate(step, values)
+        for node, result in zip(step.outputs, results, strict=True):
             known[node] = stored(result) if node in kept else result
     return [jnp.asarray(read(node)) for node in graph.outputs]
 
@@ -87,16 +89,16 @@ def _across_lanes(step: Operation, values: Sequence[Any]) -> Sequence[Any]:
     return jax.vmap(step.bind, axes, -1)(*plain) if any(axes) else [y[..., None] for y in step.bind(*plain)]
 
 
-def _elementwise(step: Operation, values: Sequence[Any], keep: bool) -> Array:
+def _spread(values: Sequence[Any]) -> list[Array]:
     shape = np.broadcast_shapes(*(x.shape for x in values))
-    spread = [
+    return [
         x if x.shape == shape else lax.broadcast_in_dim(x, shape, range(len(shape) - x.ndim, len(shape)))
         for x in values
     ]
-    function = _VECTORISED.get(step.name) or partial(_bind, step)
-    if keep and step.name in NEVER_REPEATED:
-        return out_of_place(function, *spread)
-    return stored(function(*spread)) if keep else function(*spread)
+
+
+def _elementwise(step: Operation) -> Callable[..., Array]:
+    return _VECTORISED.get(step.name) or partial(_bind, step)
 
 
 def _bind(step: Operation, *values: Any) -> Array:
