@@ -146,7 +146,10 @@ def search(
         findings = examine(climbs, by_job(ran) & ~is_sketching)
         climbs, findings = by_fit((climbs, findings))
         progress = _next_stage(rivals, progress._replace(wanted=ran), climbs, findings, course, failures)
-        return widen(progress, fits), scheduling.choose(is_going, ends_of(climbs, findings, ran), earlier)
+        ends = scheduling.either(
+            is_sketching, lambda: earlier, lambda: scheduling.choose(is_going, ends_of(climbs, findings, ran), earlier)
+        )
+        return widen(progress, fits), ends
 
     def examine(climbs: Climb, ran: Any) -> Findings:
         def compute(numbers: Any) -> Findings:

@@ -31,7 +31,7 @@ _INNER_POINTS = {256: 10, 4096: 14, 65536: 22, np.inf: 36}
 _SHARE_FOR_TAILS = 0.6
 # A recurrence coefficient below this, on a range of 2, means that the rule already has every distinct value.
 _EXHAUSTED = 1e-7
-_BISECTIONS = 40
+_BISECTIONS, _NEWTON_STEPS = 16, 2
 # A sample of many times as many rows is first gathered at the means of these bins, which stay in a core's cache.
 _BINS, _LEAST_ROWS_PER_BIN = 2**14, 8
 
@@ -108,7 +108,7 @@ def _moments_by_kind(support: tuple[float, float], columns: Columns) -> dict[str
 def _moments(y: Array, weight: Array, count: int) -> _Moments:
     """NaN is passed over."""
     counted = jnp.where(weight.sum() > 0, weight > 0, y == y)
-    low, high = jnp.where(counted, y, jnp.inf).min(), jnp.where(counted, y, -jnp.inf).max()
+    low, high = _least(jnp.where(counted, y, jnp.inf)), -_least(jnp.where(counted, -y, jnp.inf))
     inside = (y > low) & (y < high)
     ends = jnp.stack([jnp.where(y == low, weight, 0.0).sum(), jnp.where((y == high) & (y > low), weight, 0.0).sum()])
     weight = jnp.where(inside, weight, 0.0)
@@ -116,6 +116,15 @@ def _moments(y: Array, weight: Array, count: int) -> _Moments:
     if len(t) >= _BINS * _LEAST_ROWS_PER_BIN:
         t, weight = _binned(t, weight)
     return _Moments(jnp.stack([low, high]), ends, weight.sum(), *_jacobi_matrix(t, weight, count))
+
+
+def _least(y: Array) -> Array:
+    """XLA finds the least of some integers with vectors, but not of floats. These integers keep the floats' order."""
+
+    def mirrored(bits: Array) -> Array:
+        return jnp.where(bits < 0, bits ^ (2**63 - 1), bits)
+
+    return jax.lax.bitcast_convert_type(mirrored(mirrored(jax.lax.bitcast_convert_type(y, jnp.int64)).min()), y.dtype)
 
 
 def _binned(t: Array, weight: Array) -> tuple[Array, Array]:
@@ -142,13 +151,14 @@ def _jacobi_matrix(t: Array, weight: Array, count: int) -> tuple[Array, Array]:
 
 
 def _eigenvalues(diagonal: Array, beside: Array) -> Array:
-    """By bisection on Sturm's count, which takes the same steps in every lane."""
+    """By bisection on Sturm's count, which takes the same steps in every lane, and then by Newton's method."""
     xp = arrays()
-    return repeat_while(
+    low, width = repeat_while(
         lambda state: state[1][0] > 0.5**_BISECTIONS,
         lambda state: (_bisect(diagonal, beside, *state), state[1] / 2),
         (xp.full(diagonal.shape, -1.0), xp.ones(1)),
-    )[0]
+    )
+    return _polish(diagonal, beside, low, width)
 
 
 @lanewise()
@@ -159,6 +169,19 @@ def _bisect(diagonal: Array, beside: Array, low: Array, width: Array) -> Array:
         before, minor = minor, (diagonal[k] - trial) * minor - squares[k] * before
         below += (minor < 0) != (before < 0)
     return jnp.where(below <= np.arange(len(low)), trial, low)
+
+
+@lanewise()
+def _polish(diagonal: Array, beside: Array, low: Array, width: Array) -> Array:
+    """Each root of the determinant lies within twice `width` above `low`."""
+    nodes = low + width
+    for _ in range(_NEWTON_STEPS):
+        before, minor, slope_before, slope = 0 * low, 1 + 0 * low, 0 * low, 0 * low
+        for centre, square in zip(diagonal, beside**2, strict=True):
+            slope_before, slope = slope, (centre - nodes) * slope - square * slope_before - minor
+            before, minor = minor, (centre - nodes) * minor - square * before
+        nodes = jnp.clip(nodes - jnp.where(slope != 0, minor / slope, 0.0), low, low + 2 * width)
+    return nodes
 
 
 def _christoffel_shares(moments: _Moments, nodes: Array) -> Array:
