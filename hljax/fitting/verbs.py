@@ -129,9 +129,13 @@ def fit_batch(
             solution = _solve_matrix(bound, problem, entries, settings, advance)
             sizes = np.full(len(entries), entries.shape[1])
             return FitBatch(bound, partial(_row_as_data, entries), options, solution, sizes)
+        if _are_plainly_sound(bound, problem, entries):
+            solution = solve_ragged(problem, [entries], settings, advance)
+            sizes = np.array([entry.n for entry in entries])
+            return FitBatch(bound, partial(_entry_as_data, entries), options, solution, sizes)
         with without_collection():
-            checked = _all_checked(bound, problem, entries)
-        solution = solve_ragged(problem, [rows for _, rows in checked], settings, advance)
+            checked = [_for_sample(k, partial(_checked, bound, problem, entry)) for k, entry in enumerate(entries)]
+        solution = solve_ragged(problem, list(zip(*(rows for _, rows in checked), strict=True)), settings, advance)
     kept = [data for data, _ in checked]
     return FitBatch(bound, kept.__getitem__, options, solution, np.array([sum(s.n for s in data) for data in kept]))
 
@@ -168,20 +172,20 @@ def _checked(model: Model, problem: Problem, entry: Any) -> tuple[tuple[Data, ..
     return samples, _in_numpy(rows)
 
 
-def _all_checked(model: Model, problem: Problem, entries: Any) -> list[tuple[tuple[Data, ...], Sequence[Rows]]]:
+def _are_plainly_sound(model: Model, problem: Problem, entries: Any) -> bool:
     """Checking a small sample takes as long as fitting it, so `Data` that is plainly inside the support is let by."""
-    is_clear = np.zeros(len(entries), bool)
-    is_plain = isinstance(model, OneSample) and problem.criterion.is_likelihood
-    if is_plain and all(type(entry) is Data and type(entry.lower) is np.ndarray for entry in entries):
-        low, high = widest_support(problem.structure.groups[0].family)
-        for first in range(0, len(entries), _CHECKED_TOGETHER):
-            some = slice(first, first + _CHECKED_TOGETHER)
-            times = np.concatenate([entry.lower for entry in entries[some]])
-            is_clear[some] = low < times.min() and times.max() < high
-    return [
-        ((entry,), (Rows.of(entry),)) if clear else _for_sample(k, partial(_checked, model, problem, entry))
-        for k, (entry, clear) in enumerate(zip(entries, is_clear.tolist(), strict=True))
-    ]
+    if not (isinstance(model, OneSample) and problem.criterion.is_likelihood):
+        return False
+    if not all(type(entry) is Data and type(entry.lower) is np.ndarray for entry in entries):
+        return False
+    low, high = widest_support(model.family)
+    blocks = (entries[first : first + _CHECKED_TOGETHER] for first in range(0, len(entries), _CHECKED_TOGETHER))
+    times = (np.concatenate([entry.lower for entry in block]) for block in blocks)
+    return all(low < some.min() and some.max() < high for some in times)
+
+
+def _entry_as_data(entries: Sequence[Data], index: int) -> tuple[Data, ...]:
+    return (entries[index],)
 
 
 def _row_as_data(times: np.ndarray, index: int) -> tuple[Data, ...]:

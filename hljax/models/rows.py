@@ -1,6 +1,7 @@
 """A sample as the arrays that compiled code reads."""
 
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import jax
@@ -10,11 +11,24 @@ import numpy as np
 from hljax.data.sample import Data
 
 EXACT = frozenset({"exact"})
+# Samples of up to this many rows share their weights of 1, which spares a batch an array for each.
+_MOST_SHARED = 1024
 
 
 def counts_units(weight: np.ndarray) -> bool:
     """Whether the weights are frequencies."""
     return bool((weight == np.round(weight)).all())
+
+
+def _unit_weights(shape: tuple[int, ...]) -> np.ndarray:
+    return _shared_ones(shape) if len(shape) == 1 and shape[0] <= _MOST_SHARED else np.ones(shape)
+
+
+@lru_cache(maxsize=256)
+def _shared_ones(shape: tuple[int, ...]) -> np.ndarray:
+    ones = np.ones(shape)
+    ones.flags.writeable = False
+    return ones
 
 
 @jax.tree_util.register_dataclass
@@ -38,7 +52,7 @@ class Rows:
 
     @classmethod
     def of(cls, data: Data, designs: tuple[Any, ...] = ()) -> "Rows":
-        weight = np.ones(np.shape(data.lower)) if data.weight is None else data.weight
+        weight = _unit_weights(np.shape(data.lower)) if data.weight is None else data.weight
         upper = None if data.kinds == EXACT else data.upper
         return cls(data.lower, upper, weight, data.entry, data.truncate_above, designs, data.kinds)
 

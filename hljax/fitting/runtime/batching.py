@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from hljax.data.sample import Data
 from hljax.execution import program
 from hljax.execution.workers import map_compiled
 from hljax.fitting.problem.problem import Problem, Settings
@@ -99,14 +100,14 @@ def _once_if_repeated(array: Any) -> Any:
     return array[:1] if isinstance(array, np.ndarray) and array.strides[0] == 0 else array
 
 
-def _stacked(samples: Sequence[Rows], layout: tuple[Any, ...], chosen: np.ndarray, size: int) -> Rows:
+def _stacked(given: Sequence[Rows | Data], layout: tuple[Any, ...], chosen: np.ndarray, size: int) -> Rows:
     """The chosen samples along a first axis, padded as `Rows.padded` would, but by one look-up for each column."""
     kinds, has_entry, has_ceiling = layout
     samples = [
         rows
         if (rows.kinds, rows.entry is not None, rows.truncate_above is not None) == layout
         else rows.widened(kinds, has_entry, has_ceiling)
-        for rows in samples
+        for rows in (sample if isinstance(sample, Rows) else Rows.of(sample) for sample in given)
     ]
     lengths = np.array([len(rows.lower) for rows in samples])
     firsts, counts = (np.cumsum(lengths) - lengths)[chosen, None], lengths[chosen, None]
@@ -121,14 +122,18 @@ def _stacked(samples: Sequence[Rows], layout: tuple[Any, ...], chosen: np.ndarra
 
 
 def solve_ragged(
-    problem: Problem, fits: Sequence[Sequence[Rows]], settings: Settings, advance: Callable[[int], None]
+    problem: Problem, by_group: Sequence[Sequence[Rows | Data]], settings: Settings, advance: Callable[[int], None]
 ) -> Solution:
-    """Fit samples of any lengths and kinds. Those of like length go together, so that padding stays bounded."""
-    by_group = list(zip(*fits, strict=True))
-    lengths = np.array([[len(rows.lower) for rows in samples] for samples in fits])
+    """Fit samples of any lengths and kinds. Those of like length go together, so that padding stays bounded.
+
+    Args:
+        by_group: for each of the model's samples, that of each fit. `Data` is turned into rows a chunk at a time:
+            thousands of lasting objects would set off Python's garbage collector, for a sixth of the time.
+    """
+    lengths = np.array([[len(rows.lower) for rows in group] for group in by_group]).T
     layouts = [
         (
-            frozenset().union(*(rows.kinds for rows in group)),
+            frozenset().union(*{rows.kinds for rows in group}),
             any(rows.entry is not None for rows in group),
             any(rows.truncate_above is not None for rows in group),
         )

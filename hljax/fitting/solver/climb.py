@@ -271,7 +271,9 @@ def advance(climb: Climb, tried: Probe, region: Region) -> Climb:
         taken=(jnp.abs(move.step) / region.stride).max(),
         softest=softest,
         waiting=move.waiting,
-        walled=(tried.value == -jnp.inf) | move.sliding | (climb.walled & jnp.any(jnp.abs(move.step) < jnp.abs(move.length))),
+        walled=(tried.value == -jnp.inf)
+        | move.sliding
+        | (climb.walled & jnp.any(jnp.abs(move.step) < jnp.abs(move.length))),
         steps=climb.steps + 1,
         first_value=jnp.where(climb.steps == 0, tried.value, climb.first_value),
         record=jnp.maximum(climb.record, value),

@@ -117,18 +117,20 @@ def search(
     light = task._replace(columns=(), exact_blocks=()), course.region
     columns, inspected = Table((task.columns, task.exact_blocks)), Table((samples, task.summaries))
 
-    def on_sketch(links: Any, owners: Any, busy: Any) -> Sums:
+    # The parts are added once the branches have met. Inside one, XLA would make a single loop too long to vectorise.
+    def on_sketch(links: Any, owners: Any, busy: Any) -> list[Sums]:
         sketches = take(sketched or (), owners)
         parts = [row_sums(problem.objective, g, links, part, False) for g, own in enumerate(sketches) for part in own]
-        return widen(total(parts), len(owners))
+        return widen(parts, len(owners))
 
-    def on_sample(links: Any, owners: Any, busy: Any) -> Sums:
+    def on_sample(links: Any, owners: Any, busy: Any) -> list[Sums]:
         def compute(some: Any) -> Sums:
             return sample_sums(problem, take(links, some), *columns.take(owners[some]))
 
         size = len(links)
         blank = Sums(*(xp.zeros((*shape, len(owners))) for shape in ((), (size,), (size, size), ())))
-        return scheduling.where_wanted(busy, compute, blank, row_lanes)
+        parts = sum(map(len, sketched or ()))
+        return [scheduling.where_wanted(busy, compute, blank, row_lanes), *[blank] * (parts - 1)]
 
     def run_stage(state: tuple[_Progress, Ends]) -> tuple[_Progress, Ends]:
         progress, earlier = state
@@ -137,7 +139,7 @@ def search(
 
         def step(owners: Any, busy: Any, climbs: Climb, before: Climb | None) -> Climb:
             own, region = take(light, owners)
-            tried = probe(problem, own, climbs.trial, climbs.pin, lambda at, within: sums(at, owners, busy & within))
+            tried = probe(problem, own, climbs.trial, climbs.pin, lambda at, ok: total(sums(at, owners, busy & ok)))
             climbs = _advance(climbs, tried, region)
             return join(climbs, before, region) if before is not None and sketched else climbs
 
