@@ -3,6 +3,7 @@
 On a CPU, XLA makes one loop for each array that it keeps, and repeats inside it all the cheap arithmetic that leads
 there, even across an optimisation barrier. In a solver that multiplies both the code and the work. But it never repeats
 a division, so an array is kept by dividing it by a 1 that XLA cannot see through, and that LLVM then removes.
+An accelerator would pay for each kept array with a kernel launch, so there XLA is left to choose.
 """
 
 import math
@@ -12,6 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from hljax.execution.graphs import ELEMENTWISE, Graph, Node, Operation
+from hljax.execution.targets import is_for_cpu
 
 # Storing an element and reading it again costs about as much as this many operations on it.
 _COST_OF_STORING = 12
@@ -73,14 +75,14 @@ def out_of_place(function: Callable[..., Array], *arrays: Array, extra_axes: int
     Two such changes would cancel, so an argument that was itself made so must have had other `extra_axes`.
     """
     shape = arrays[0].shape
-    if math.prod(shape) == 1:
+    if math.prod(shape) == 1 or not is_for_cpu():
         return function(*arrays)
     return lax.reshape(function(*(lax.reshape(x, (1,) * extra_axes + shape) for x in arrays)), shape)
 
 
 def stored(x: Array) -> Array:
     """x itself, computed once."""
-    return out_of_place(_divided_by_one, x) if x.dtype in (bool, jnp.float64) else x
+    return out_of_place(_divided_by_one, x) if x.dtype in (bool, jnp.float64) and is_for_cpu() else x
 
 
 def _divided_by_one(x: Array) -> Array:

@@ -10,6 +10,7 @@ from jax import Array
 
 from hljax.execution.lanes import lanewise
 from hljax.execution.packing import pack, unpack
+from hljax.execution.targets import is_for_cpu
 from hljax.execution.tracing import is_tracing
 from hljax.fitting.solver.climb import Climb, Outcome, Start, begin
 from hljax.fitting.solver.scheduling import choose, climb_lanes, numbers, put, take, widen
@@ -29,19 +30,19 @@ def unbegun(starts: Start) -> Climb:
     return widen(_begin(starts), starts.u.shape[-1])
 
 
-def run_climbs(step: Step, starts: Start, wanted: Any, platform: str) -> Climb:
+def run_climbs(step: Step, starts: Start, wanted: Any) -> Climb:
     """The ends of the wanted jobs' climbs. What stands in the place of the others means nothing.
 
     Args:
         wanted: has an axis for the starts and one for the fits. `starts` has one for the jobs.
     """
     fits, wanted = wanted.shape[1], wanted.reshape(-1)
-    lanes = climb_lanes(len(wanted), platform)
+    lanes = climb_lanes(len(wanted))
     if not is_tracing():
         return _all_at_once(step, fits, starts, wanted)
     if lanes >= len(wanted):
         return _side_by_side(step, fits, starts, wanted)
-    return _refilling(step, fits, starts, wanted, lanes, min(_GROUP, lanes) if platform == "cpu" else lanes)
+    return _refilling(step, fits, starts, wanted, lanes, min(_GROUP, lanes) if is_for_cpu() else lanes)
 
 
 def _all_at_once(step: Step, fits: int, starts: Start, wanted: Any) -> Climb:

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from hljax.execution.lanes import lanewise
+from hljax.execution.targets import laid_out_for
 from hljax.fitting.problem.problem import Problem, Settings
 from hljax.fitting.solver import scheduling
 from hljax.fitting.solver.approach import approach
@@ -59,7 +60,8 @@ def solve_many(
 ) -> Solution:
     """Fit the first `count` entries along the first axis of the samples and settings; by default all of them."""
     samples, settings = jax.tree.map(lambda array: arrays().moveaxis(array, 0, -1), (samples, settings))
-    return _Fits(problem, samples, settings, count, platform, rivals=False).judged()
+    with laid_out_for(platform):
+        return _Fits(problem, samples, settings, count, rivals=False).judged()
 
 
 def solve(problem: Problem, samples: Sequence[Rows], settings: Settings) -> Solution:
@@ -69,7 +71,7 @@ def solve(problem: Problem, samples: Sequence[Rows], settings: Settings) -> Solu
 
 def survey(problem: Problem, samples: Sequence[Rows], settings: Settings) -> Survey:
     samples, settings = jax.tree.map(lambda array: array[..., None], (samples, settings))
-    fits = _Fits(problem, samples, settings, None, None, rivals=True)
+    fits = _Fits(problem, samples, settings, None, rivals=True)
     endings, finished = fits.judged(), fits.ends.finished[:, 0]
     best = jax.tree.map(lambda column: column[fits.ends.winner[0]], endings)
     return Survey(best, endings if len(finished) > 1 else None, finished)
@@ -79,17 +81,9 @@ class _Fits:
     """The searches of some fits, whose arrays have a last axis for them, or of length 1 where all agree."""
 
     def __init__(
-        self,
-        problem: Problem,
-        samples: Sequence[Rows],
-        settings: Settings,
-        count: Any,
-        platform: str | None,
-        *,
-        rivals: bool,
+        self, problem: Problem, samples: Sequence[Rows], settings: Settings, count: Any, *, rivals: bool
     ) -> None:
-        xp = arrays()
-        self.problem, self.platform = problem, platform or jax.default_backend()
+        xp, self.problem = arrays(), problem
         self.samples, settings = jax.tree.map(lambda array: xp.asarray(array, float), (tuple(samples), settings))
         self.fits = max(leaf.shape[-1] for leaf in jax.tree.leaves((samples, settings)))
         plain = _make_task(problem.objective, self.samples, settings._replace(penalty=None))
@@ -108,12 +102,10 @@ class _Fits:
             supports = [widest_support(group.family) for group in problem.structure.groups]
             sketched = tuple(sketch(*pair) for pair in zip(supports, task.columns, strict=True))
         self.region = course.region
-        self.ends, self.evaluations = search(
-            problem, self.samples, task, sketched, course, rivals=rivals, platform=self.platform
-        )
+        self.ends, self.evaluations = search(problem, self.samples, task, sketched, course, rivals=rivals)
 
     def _lanes(self, jobs: int) -> int:
-        return scheduling.row_lanes(jobs, sum(len(rows.lower) for rows in self.samples), self.platform)
+        return scheduling.row_lanes(jobs, sum(len(rows.lower) for rows in self.samples))
 
     def _approached(self, course: Course) -> Start:
         """The starts after the user's optimiser has had its turn."""

@@ -13,6 +13,7 @@ from jax import Array
 from hljax.execution.fusion import stored
 from hljax.execution.jets import as_given, expand
 from hljax.execution.lanes import lanewise
+from hljax.execution.targets import is_for_cpu
 from hljax.execution.tracing import is_tracing
 from hljax.fitting.problem.problem import Problem, Settings
 from hljax.fitting.solver.climb import Probe
@@ -212,7 +213,7 @@ def row_sums(problem: Problem, g: int, links: Array, columns: Columns, outer: bo
 def _group_sums(problem: Problem, g: int, links: Array, columns: Columns, exact_blocks: Array | None) -> Sums:
     """The sum over a group's rows in each lane. A compiled program on a CPU takes a large sample in blocks."""
     count = len(columns.weight)
-    if count < 2 * BLOCK or not is_tracing() or jax.default_backend() != "cpu":
+    if count < 2 * BLOCK or not is_tracing() or not is_for_cpu():
         return row_sums(problem, g, links, columns, False)
 
     def add_block(source: Columns, k: Array, totals: Sums) -> Sums:

@@ -13,12 +13,14 @@ import numpy as np
 from jax import Array
 
 from hljax.execution.packing import pack, unpack
+from hljax.execution.targets import is_for_cpu
 from hljax.execution.tracing import is_tracing
 
 State = TypeVar("State")
 
 # Rows in flight on one core: enough to fill its vector units, few enough to stay in its cache.
 _COMPILED_ROWS, _INTERPRETED_ROWS = 2048, 2**15
+_CACHED_ROWS = 2**13
 # Climbs in flight: enough that starting each loop costs little beside running it. At a power of two, the rows of their
 # arrays would compete for the same places in the cache.
 _COMPILED_CLIMBS = 264
@@ -56,19 +58,19 @@ def either(first: Any, if_so: Callable[..., State], if_not: Callable[..., State]
     return jax.lax.cond(first, if_so, if_not, *args) if is_tracing() else (if_so if first else if_not)(*args)
 
 
-def climb_lanes(jobs: int, platform: str) -> int:
+def climb_lanes(jobs: int) -> int:
     """How many climbs advance side by side. An accelerator wants far more than a CPU core."""
-    if platform != "cpu":
+    if not is_for_cpu():
         return max(min(jobs, _COMPILED_CLIMBS), jobs // _JOBS_PER_LANE)
     return min(jobs, _COMPILED_CLIMBS)
 
 
-def row_lanes(jobs: int, rows: int, platform: str) -> int:
+def row_lanes(jobs: int, rows: int) -> int:
     """For how many of them the sample's rows are summed at a time."""
     if not is_tracing():
         return max(1, _INTERPRETED_ROWS // rows)
-    most = max(1, _COMPILED_ROWS // rows) if platform == "cpu" else jobs
-    return min(most, climb_lanes(jobs, platform))
+    most = max(1, _COMPILED_ROWS // rows) if is_for_cpu() else jobs
+    return min(most, climb_lanes(jobs))
 
 
 class Table(Generic[State]):
@@ -90,7 +92,8 @@ def _pick(array: Array, index: Array) -> Array:
 
 def numbers(counts: Array, first: Any, size: int) -> Array:
     """The numbers of some wanted entries, from the running count of those. Past the last comes a number too high."""
-    method = "compare_all" if len(counts) <= _COMPILED_CLIMBS else "scan"
+    # An accelerator would launch kernels for each pass of a loop.
+    method = "compare_all" if len(counts) <= _COMPILED_CLIMBS else "scan" if is_for_cpu() else "scan_unrolled"
     return jnp.searchsorted(counts, first + jnp.arange(1, size + 1, dtype=counts.dtype), method=method)
 
 
@@ -114,6 +117,16 @@ def where_wanted(wanted: Any, compute: Callable[[Any], State], results: State, l
         return packed.at[jobs].set(pack(widen(compute(jnp.minimum(jobs, len(wanted) - 1)), lanes)).T, mode="drop")
 
     return unpack(jax.lax.fori_loop(0, -(-counts[-1] // lanes), block, pack(results).T).T, results)
+
+
+def in_blocks(compute: Callable[[Any], State], samples: Any, rows: int) -> State:
+    """`compute(samples)`, for work that passes over the rows many times. A CPU takes a cacheful of lanes at a time."""
+    fits, lanes = max(leaf.shape[-1] for leaf in jax.tree.leaves(samples)), max(2, _CACHED_ROWS // rows)
+    if not (is_tracing() and is_for_cpu()) or fits < 2 * lanes:
+        return compute(samples)
+    table, firsts = Table(samples), np.arange(0, fits, lanes)
+    blocks = jax.lax.map(lambda first: widen(compute(table.take(first + np.arange(lanes))), lanes), firsts)
+    return jax.tree.map(lambda a: jnp.moveaxis(a, 0, -2).reshape(*a.shape[1:-1], -1)[..., :fits], blocks)
 
 
 def put(tree: Any, jobs: np.ndarray, values: Any) -> None:

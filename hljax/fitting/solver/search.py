@@ -96,7 +96,6 @@ def search(
     course: Course,
     *,
     rivals: bool,
-    platform: str,
 ) -> tuple[Ends, Array]:
     """Search each lane's fit, and count its evaluations.
 
@@ -113,7 +112,7 @@ def search(
 
     rows = sum(len(columns.weight) for columns in task.columns)
     # After a sketch, a fit seldom has more than one or two finalists.
-    row_lanes = scheduling.row_lanes(fits if sketched else jobs, rows, platform)
+    row_lanes = scheduling.row_lanes(fits if sketched else jobs, rows)
     light = task._replace(columns=(), exact_blocks=()), course.region
     columns, inspected = Table((task.columns, task.exact_blocks)), Table((samples, task.summaries))
 
@@ -144,7 +143,7 @@ def search(
             return join(climbs, before, region) if before is not None and sketched else climbs
 
         ran = progress.wanted & is_going
-        climbs = climbing.run_climbs(step, by_job(progress.starts), ran, platform)
+        climbs = climbing.run_climbs(step, by_job(progress.starts), ran)
         findings = examine(climbs, by_job(ran) & ~is_sketching)
         climbs, findings = by_fit((climbs, findings))
         progress = _next_stage(rivals, progress._replace(wanted=ran), climbs, findings, course, failures)

@@ -4,6 +4,7 @@ A log-density is smooth in log x, so its sum over a sample is almost exactly a G
 distribution. Each kind of row gets a rule, and keeps its least and greatest value, on which a cut-off would rest.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -19,7 +20,7 @@ from hljax.families.core.parameters import END_ROLES
 from hljax.fitting.problem.criteria import LIKELIHOOD
 from hljax.fitting.problem.problem import Problem
 from hljax.fitting.solver.objective import Columns
-from hljax.fitting.solver.scheduling import arrays, repeat_while
+from hljax.fitting.solver.scheduling import arrays, in_blocks, repeat_while
 from hljax.models.model import Group
 from hljax.models.rows import EXACT, Rows
 from hljax.models.support import widest_support
@@ -73,7 +74,7 @@ def sketch(support: tuple[float, float], columns: Columns) -> list[Columns]:
 
     It is made in three steps, so that the first can run along the rows and the others across the lanes.
     """
-    moments = _moments_by_kind(support, columns)
+    moments = in_blocks(partial(_moments_by_kind, support), columns, len(columns.weight))
     nodes = {kind: _eigenvalues(known.diagonal, known.beside) for kind, known in moments.items()}
     # Rows of several kinds each pay for all the kinds. A compiled batch gains by parting them; others pay by the step.
     is_parted = is_tracing() and columns.weight.shape[-1] > 1
