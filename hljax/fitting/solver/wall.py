@@ -36,7 +36,11 @@ def slide(step: Array, directions: Directions, links: Array, jacobian: Array, ma
     push = normal @ directions.basis
     # The logarithm of aim / nearest, to a few percent, in the units of `push`.
     room = 2 * jnp.maximum(aim - nearest, 0.0) / (aim + nearest) * nearest**2
-    give = jnp.where(step * directions.slope > 0, step / directions.slope, 0.0) * push
-    excess, softness = push @ step - room, give @ push
+    # Against the wall Newton's step keeps its length in every direction, and a leap would overshoot.
+    plain = jnp.clip(step, -jnp.abs(directions.length), jnp.abs(directions.length))
+    tried = jnp.where(push @ plain > room, plain, step)
+    at_rest = jnp.where(directions.free & (directions.slope == 0) & ~directions.flat, 1 / directions.curvature, 0.0)
+    give = jnp.where(tried * directions.slope > 0, tried / directions.slope, jnp.maximum(at_rest, 0.0)) * push
+    excess, softness = push @ tried - room, give @ push
     is_held = (nearest > _IN_SIGHT) & (excess > 0) & (softness > 0)
-    return jnp.where(is_held, step - give * (excess / softness), step), is_held
+    return jnp.where(is_held, tried - give * (excess / softness), step), is_held

@@ -107,3 +107,12 @@ def test_a_sketch_that_disagrees_with_its_sample_is_dropped(monkeypatch):
 def test_a_sample_that_is_binned_first():
     x = draws(200_000)[1]
     assert sketch_loglik(hl.Data(x), LAW) == pytest.approx(LAW.logpdf(x).sum(), abs=0.02)
+
+
+def test_sketches_made_a_few_at_a_time_are_those_made_together():
+    times = 2 * np.random.default_rng(2).weibull(1.4, (21, 1000)) - 3
+    columns = [Columns(*LIKELIHOOD.prepare(Rows.of(hl.Data(x)), WHOLE_LINE), ()) for x in times]
+    columns = jax.tree.map(lambda *arrays: np.stack(arrays, -1), *columns)
+    (together,), (few,) = sketch(WHOLE_LINE, columns), jax.jit(lambda given: sketch(WHOLE_LINE, given))(columns)
+    np.testing.assert_allclose(few.weight, together.weight, rtol=1e-7)
+    np.testing.assert_array_equal(few.values.value.start.x[:2], [times.min(1), times.max(1)])
