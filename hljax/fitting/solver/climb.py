@@ -41,7 +41,7 @@ _RECOVERY = 1.1
 # With less slope than this a convex point is a saddle, which is left by a step of this length.
 _SADDLE_GAIN, _SADDLE_STEP, _SADDLE_EXIT = 1e-18, 1e-6, 0.5
 # A curvature above this is real. A smaller one may be an artefact of being off a curved crest, unless it is steady.
-_PLAIN_CURVATURE, _CURVATURE_CHANGE = 0.3, 0.25
+PLAIN_CURVATURE, _CURVATURE_CHANGE = 0.3, 0.25
 # A gain too small to show in the value, and one that is not worth having once no step succeeds.
 _INVISIBLE_GAIN, _UNREACHABLE_GAIN = 1e-13, 1e-7
 # Values that differ by less are equal: absolutely, relatively, and as a share of the bound on their rounding error.
@@ -257,7 +257,7 @@ def advance(climb: Climb, tried: Probe, region: Region) -> Climb:
     )
     reached = reached._replace(radius=jnp.clip(_GROWTH * climb.taken, climb.radius, _LARGEST_RADIUS))
     has_returned = accepted & _returns(climb, region)
-    retreat = wall.retreat(*(jnp.abs(region.exponents(at.links)) for at in (climb, tried)), 1 / _SHRINKAGE)
+    retreat = wall.retreat(region.exponents(climb.links), region.exponents(tried.links), 1 / _SHRINKAGE)
     refused = climb._replace(radius=jnp.minimum(climb.taken, climb.radius) * retreat)
     climb = jax.tree.map(lambda new, old: old if new is old else jnp.where(accepted, new, old), reached, refused)
     value, u, directions = climb.value, climb.u, climb.directions
@@ -355,7 +355,7 @@ def _outcome(climb: Climb, tried: Probe, move: _Move, softest: Array, accepted: 
     is_blocked = (tried.value == -jnp.inf) | (move.sliding & ~move.waiting & ~detour)
     stuck |= is_blocked & (directions.slope @ move.step < tolerance.wall_gain)
 
-    firm = (softest > _PLAIN_CURVATURE) | (jnp.abs(softest - climb.softest) < _CURVATURE_CHANGE * softest)
+    firm = (softest > PLAIN_CURVATURE) | (jnp.abs(softest - climb.softest) < _CURVATURE_CHANGE * softest)
     close = (longest < tolerance.peak_step) & (gain < tolerance.peak_gain)
     as_close_as_can_be = (longest < _NEGLIGIBLE_STEP) & (gain < jnp.where(stuck, _UNREACHABLE_GAIN, _INVISIBLE_GAIN))
     peak = settled & ~jnp.any(directions.flat) & firm & (close | as_close_as_can_be)

@@ -14,7 +14,8 @@ _SHORT_OF_WALL, _LEAST_RETREAT = 0.9, 0.03
 
 
 def retreat(before: Array, after: Array, otherwise: float) -> Array:
-    """The share of a failed step to try next, from the sizes of the link coordinates at its two ends."""
+    """The share of a failed step to try next, from the link coordinates at its two ends."""
+    before, after = jnp.abs(before), jnp.abs(after)
     passed = (before < WALL) & (after > WALL) & (after < jnp.inf)
     share = jnp.where(passed, (WALL - before) / (after - before), 1.0).min()
     return jnp.where(passed.any(), jnp.maximum(_SHORT_OF_WALL * share, _LEAST_RETREAT), otherwise)

@@ -27,7 +27,8 @@ def state(u, trial, height, outcome=Outcome.CLIMBING, scouting=True):
     return climb._replace(trial=np.array(trial, float)[:, None], value=height, height=height, outcome=outcome)
 
 
-PEAK = state([1, 1], [1, 1], -5, Outcome.PEAK)
+SOFT_PEAK = state([1, 1], [1, 1], -5, Outcome.PEAK)
+PEAK = SOFT_PEAK._replace(softest=np.ones(1))
 
 
 def test_a_step_that_passes_a_known_peak_ends_there():
@@ -46,8 +47,9 @@ def test_a_step_that_passes_a_known_peak_ends_there():
         (state([0, 0], [1, 1], -9), PEAK),
         (state([0, 0], [1, 1], -6, scouting=False), PEAK),
         (state([0, 0], [1, 1], -6), state([1, 1], [1, 1], -5, Outcome.RISING)),
+        (state([0, 0], [2, 2], -6), SOFT_PEAK),
     ],
-    ids=["wide", "short", "leaving", "higher", "far below", "finishing", "unsettled"],
+    ids=["wide", "short", "leaving", "higher", "far below", "finishing", "unsettled", "soft"],
 )
 def test_any_other_climb_goes_on(climb, other):
     assert join(climb, other, REGION).outcome == Outcome.CLIMBING
