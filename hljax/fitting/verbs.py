@@ -4,7 +4,7 @@ import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import jax
@@ -206,15 +206,11 @@ def _solve_matrix(
     (layout,) = _for_sample(first, partial(_checked, model, problem, times[first]))[1]
     weight = layout.padded(batch_size(length)).weight
 
-    # Fresh memory costs as much as a Weibull fit, so a chunk is padded as it is made, and its weights are made once.
-    @cache
-    def weights(fits: int) -> np.ndarray:
-        return np.tile(weight, (fits, 1))
-
+    # Fresh memory costs as much as a Weibull fit, so a chunk is padded as it is made, and its samples share weights.
     def fetch(numbers: np.ndarray) -> tuple[list[Rows], Settings]:
         chunk = np.empty((len(numbers), len(weight)))
         chunk[:, :length] = times[numbers]
         chunk[:, length:] = chunk[:, length - 1, None]
-        return [replace(layout, lower=chunk, weight=weights(len(numbers)))], repeated(settings, len(numbers))
+        return [replace(layout, lower=chunk, weight=repeated(weight, len(chunk)))], repeated(settings, len(numbers))
 
     return solve_chunks(problem, count, [length], fetch, advance)

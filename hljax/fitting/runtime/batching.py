@@ -1,6 +1,7 @@
 """The one batch engine: any number of fits, in chunks of bounded memory, on all local devices."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -77,6 +78,7 @@ def solve_chunks(
             sample.padded(n) for sample, n in zip(samples if compiles else jax.device_get(samples), sizes, strict=True)
         )
         if compiles:
+            padded = tuple(map(_with_shared_weights, padded))
             return _compiled(problem, padded, settings, np.int64(min(size, count - first)))
         with account.interpreting(may_stop=False):
             return solve_many(problem, *jax.tree.map(lambda a: np.asarray(a)[: count - first], (padded, settings)))
@@ -98,6 +100,10 @@ def repeated(tree: Any, count: int) -> Any:
 def _once_if_repeated(array: Any) -> Any:
     """What all fits share is then worked out once in each step, and not for each of them."""
     return array[:1] if isinstance(array, np.ndarray) and array.strides[0] == 0 else array
+
+
+def _with_shared_weights(rows: Rows) -> Rows:
+    return replace(rows, weight=_once_if_repeated(rows.weight))
 
 
 def _stacked(given: Sequence[Rows | Data], layout: tuple[Any, ...], chosen: np.ndarray, size: int) -> Rows:
