@@ -38,7 +38,8 @@ def set_execution(way: Way) -> Way:
 
     Args:
         way: "auto" interprets small work with NumPy and compiles large or repeated work. "interpret" and "compile"
-            force one way. The results differ only by rounding. The default is `HLJAX_EXECUTION`, or else "auto".
+            force one way. The results differ by rounding, and in a few fits in a million by a batch's short cut.
+            The default is `HLJAX_EXECUTION`, or else "auto".
 
     >>> earlier = hl.set_execution("compile")
     >>> hl.set_execution(earlier)
