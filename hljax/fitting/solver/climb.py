@@ -30,7 +30,7 @@ _RELEASE_GAIN, _RELEASE_STEPS, _RELEASE_RADIUS = 0.1, 15, 0.01
 # Along a ridge Newton's step is longer than this, and at least this share of the one before.
 RIDGE_STEP, _REPEAT_SHARE = 0.04, 0.72
 # One that is many times the one before has merely been thrown off a crest, and is no ground for a leap.
-_SUDDEN_GROWTH = 3.0
+_SUDDEN_GROWTH = 6.0
 # A leap leaves this much to gain: on a ridge, so that the slope stays clear of rounding; on a cliff, so as not to pass
 # the peak. Where the objective is convex nothing says how far to go, and the leap may grow to this many steps.
 _LEFT_ON_RIDGE, _LEFT_ON_CLIFF, _BLIND_LEAP = 2e-7, 2.0, 100.0
