@@ -60,10 +60,11 @@ def main() -> None:
     compiling = seconds(partial(study, TRUTHS[:1], sizes, 2))
     ours = seconds(partial(study, TRUTHS, sizes, replicates))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    # Before the batches, whose own programs may push the study's out of the store.
+    short, long = (seconds(partial(study, TRUTHS[-1:], [100], count)) for count in (replicates, 10 * replicates))
     # A quarter as many samples keeps the run short, and is still dozens of chunks at each size.
     share = replicates // 4
     theirs = sum(batch_seconds(n, share) for n in sizes) * replicates / share
-    short, long = (seconds(partial(study, TRUTHS[-1:], [100], count)) for count in (replicates, 10 * replicates))
 
     print(f"Device: {jax.local_device_count()} x {jax.devices()[0].device_kind}, {core_count()} cores")
     print(f"simulate   {fits / ours:9,.0f} fits/s   {fits:,} fits in {ours:.1f} s, after {compiling:.1f} s to compile")
